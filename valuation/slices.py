@@ -11,7 +11,7 @@ import polars as pl
 
 from valuation.files import locations
 from valuation.files.conform import Conformed
-from valuation.files.manifest import Digest, digest_file, write_file
+from valuation.files.manifest import Digest, digest_file, write_table
 from valuation.files.portfolio import Slice, read_slice
 from valuation.files.published import INPUT_POLICIES, POLICIES
 from valuation.files.summary import extremes, summarise
@@ -81,7 +81,7 @@ def value_slice(order: Order) -> Receipt:
     valued = model.value(read, order.duplicates)
     policies, files = valued.policies, dict[str, Digest]()
     for folder, frame in ((POLICIES, policies), (INPUT_POLICIES, rows_of(read.frame, policies))):
-        files |= write_file(locations.as_parquet(frame), order.results, f"{folder}{name}.parquet")
+        files |= write_table(frame, order.results, f"{folder}{name}.parquet")
     tables = _encoded(
         summary=summarise(policies, model.groups),
         extremes=extremes(policies),

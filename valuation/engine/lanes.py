@@ -44,13 +44,13 @@ class Lanes:
 
     def split(self, *keys: Array) -> Iterator[tuple[Array, "Lanes"]]:
         """The positions and lanes of each group with equal keys, in order of key."""
-        codes, firsts = distinct(*keys)
-        if len(firsts) == 1:
-            yield np.arange(self.size), self
-        elif self.size:
+        if keys := tuple(filter(_varies, keys)):
+            codes, firsts = distinct(*keys)
             order = np.argsort(codes.astype(np.min_scalar_type(len(firsts))), kind="stable")
             for index in np.split(order, np.cumsum(np.bincount(codes))[:-1]):
                 yield index, self.take(index)
+        elif self.size:
+            yield np.arange(self.size), self
 
     def by_group(self, function: Callable[["Lanes"], Figures], *keys: Array) -> Figures:
         """Apply `function` to each group with equal keys. A figure that a group does not give is 0."""
@@ -77,6 +77,10 @@ def _is_repeated(column: Array) -> bool:
     return column.strides == (0,)
 
 
+def _varies(column: Array) -> bool:
+    return len(column) > 1 and not _is_repeated(column) and bool((column != column[0]).any())
+
+
 def scatter(figures: Figures, part: Figures, index: Array | slice, size: int) -> None:
     for name, values in part.items():
         if name not in figures:
@@ -88,9 +92,8 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
     """Number the distinct combinations of the keys in sorted order: each lane's number, and a lane of each number."""
     size = len(keys[0])
     codes, count = np.zeros(size, np.intp), min(size, 1)
-    for key in keys:
-        if not size or _is_repeated(key) or (low := key.min()) == (high := key.max()):
-            continue
+    for key in filter(_varies, keys):
+        low, high = key.min(), key.max()
         if float(high) - float(low) <= 4096 and (key.dtype.kind != "f" or (key == np.floor(key)).all()):
             digits, span = key.astype(np.intp) - int(low), int(high) - int(low) + 1
         else:
@@ -100,6 +103,8 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
         codes, count = codes * span + digits, count * span
         if count > 1 << 16:
             codes, count = _compact(codes, count)
+    if count <= 1:
+        return codes, np.full(count, size - 1)
     codes, count = _compact(codes, count)
     firsts = np.zeros(count, np.intp)
     firsts[codes] = np.arange(size)
@@ -107,8 +112,12 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
 
 
 def _compact(codes: Array, count: int) -> tuple[Array, int]:
-    if count > 8 * len(codes):
+    """Renumber the codes, which are below `count`, without gaps."""
+    if count > 16 * len(codes):
         values, codes = np.unique(codes, return_inverse=True)
         return codes, len(values)
-    used = np.bincount(codes, minlength=count) > 0
-    return (codes, count) if used.all() else ((np.cumsum(used) - 1).take(codes), int(used.sum()))
+    used = np.zeros(count, bool)
+    used[codes] = True
+    values, numbers = np.flatnonzero(used), np.empty(count, np.intp)
+    numbers[values] = np.arange(len(values))
+    return codes if len(values) == count else numbers.take(codes), len(values)

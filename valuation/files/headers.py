@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from valuation.columns import BASES, PORTFOLIO, REQUIRED, Kind
 from valuation.errors import InputError
@@ -36,6 +37,7 @@ _SYNONYMS = {
 }
 
 
+@lru_cache(maxsize=4096)
 def header_key(header: str) -> str:
     """What is left of a header without case, spaces and punctuation: "Policy ID" and policy_id are the same."""
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", header).casefold())

@@ -6,14 +6,16 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
 import polars as pl
 
 from valuation.files import s3
-from valuation.labels import as_strings
+
+# A row group of results this long is still in the processor's cache when it is hashed and written.
+_GROUP_ROWS = 32_768
 
 
 def is_remote(location: str) -> bool:
@@ -76,22 +78,30 @@ def read_bytes(location: str) -> bytes:
         return stream.read()
 
 
-def write_bytes(content: bytes | memoryview, location: str) -> None:
+@contextlib.contextmanager
+def open_output(location: str) -> Iterator[BinaryIO]:
     """Write a file, and the folders above it. A reader finds the whole file or none of it."""
     if is_remote(location):
-        s3.write(content, location)
+        yield (buffer := io.BytesIO())
+        s3.write(buffer.getbuffer(), location)
         return
     path = Path(location)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        partial.write_bytes(content)
+        with partial.open("wb") as stream:
+            yield stream
         partial.replace(path)
     except OSError as error:
         # A full disk does not say which file it stopped.
         raise OSError(error.errno, error.strerror, location) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_bytes(content: bytes | memoryview, location: str) -> None:
+    with open_output(location) as stream:
+        stream.write(content)
 
 
 def remove(location: str) -> None:
@@ -123,14 +133,18 @@ def read_parquet(
     return (scan if columns is None else scan.select(pl.selectors.by_name(columns))).collect()
 
 
-def as_parquet(frame: pl.DataFrame) -> memoryview:
+def encode_parquet(frame: pl.DataFrame, stream: BinaryIO) -> None:
     """Enums are quick to write, but are declared as text, so that files with different categories scan as one."""
-    buffer, declared = io.BytesIO(), None
-    if any(isinstance(kind, pl.Enum) for kind in frame.dtypes):
-        as_strings(frame.clear()).write_parquet(empty := io.BytesIO())
+    schema, declared = frame.schema, None
+    if enums := [name for name, kind in schema.items() if isinstance(kind, pl.Enum)]:
+        pl.DataFrame(schema={**schema, **dict.fromkeys(enums, pl.String)}).write_parquet(empty := io.BytesIO())
         declared = pl.read_parquet_metadata(io.BytesIO(empty.getvalue()))
     # The least and greatest of unsorted figures would let a reader skip nothing, and take a fifth of the time.
-    frame.write_parquet(buffer, compression="lz4", statistics=False, metadata=declared)
+    frame.write_parquet(stream, compression="lz4", statistics=False, metadata=declared, row_group_size=_GROUP_ROWS)
+
+
+def as_parquet(frame: pl.DataFrame) -> memoryview:
+    encode_parquet(frame, buffer := io.BytesIO())
     return buffer.getbuffer()
 
 
