@@ -1,7 +1,5 @@
 """Columns of text with few distinct values. Comparing with each value is several times faster than hashing."""
 
-from collections.abc import Sequence
-
 import polars as pl
 
 _SAMPLE, _FEW = 1000, 8
@@ -12,17 +10,24 @@ def distinct(column: pl.Series) -> pl.Series:
     return pl.Series(column.name, list(rows)) if (rows := _rows_by_label(column)) else column.unique().drop_nulls()
 
 
-def as_enum(column: pl.Series, labels: Sequence[str]) -> pl.Series:
-    """Text that is not among the `labels` becomes null."""
-    kind, column = pl.Enum(labels), _coded(column)
+def as_enum(column: pl.Series, kind: pl.Enum) -> pl.Series:
+    """Text that is not among the enum's labels becomes null."""
+    column = coded(column)
     if isinstance(column.dtype, pl.Enum):
-        return column.dtype.categories.cast(kind, strict=False).gather(column.to_physical())
+        return _spread(column.dtype.categories.cast(kind, strict=False), column)
     return column.cast(kind, strict=False)
 
 
 def with_enums(frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with its long columns of few labels as enums, which are quicker to check and to write."""
-    return frame.with_columns(_coded(column) for column in frame.select(pl.selectors.string()))
+    """The frame with its long columns of few labels as enums."""
+    return frame.with_columns(coded(column) for column in frame.select(pl.selectors.string()))
+
+
+def _spread(values: pl.Series, column: pl.Series) -> pl.Series:
+    """For each row of an enum, the one of `values` that stands in its label's place."""
+    if len(values) == 1 and not column.has_nulls():
+        return values.new_from_index(0, len(column))
+    return values.gather(column.to_physical())
 
 
 def _rows_by_label(column: pl.Series) -> dict[str, pl.Series]:
@@ -34,12 +39,15 @@ def _rows_by_label(column: pl.Series) -> dict[str, pl.Series]:
     return rows if sum(each.sum() for each in rows.values()) == column.count() else {}
 
 
-def _coded(column: pl.Series) -> pl.Series:
+def coded(column: pl.Series) -> pl.Series:
     """An enum where that is quick to make; else the column as it is."""
     if not (rows := _rows_by_label(column)):
         return column
+    labels = pl.Series(column.name, list(rows), pl.Enum(list(rows)))
+    if len(labels) == 1 and not column.has_nulls():
+        return labels.new_from_index(0, len(column))
     places = [each.cast(pl.UInt8) * place for place, each in enumerate(rows.values())]
-    return pl.Series(column.name, list(rows), pl.Enum(list(rows))).gather(sum(places[1:], places[0]))
+    return labels.gather(sum(places[1:], places[0]))
 
 
 def as_strings(frame: pl.DataFrame) -> pl.DataFrame:

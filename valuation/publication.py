@@ -8,7 +8,8 @@ import msgspec
 import polars as pl
 
 import valuation
-from valuation.files.manifest import FORMAT_VERSION, Digest, Manifest, Reserve, Rows, write_file, write_table
+from valuation.files import locations
+from valuation.files.manifest import FORMAT_VERSION, Digest, Manifest, Reserve, Rows, write_file
 from valuation.files.published import Published
 from valuation.files.summary import add_up, extremes, regroup
 from valuation.inputs import LIBRARIES
@@ -31,7 +32,7 @@ def assemble(
     tables |= {f"inputs/bases/{name}": table for name, table in model.bases.tables.items()}
     files = {name: digest for receipt in receipts for name, digest in receipt.files.items()}
     for name, table in tables.items():
-        files |= write_table(table, folder, f"{name}.parquet")
+        files |= write_file(locations.as_parquet(table), folder, f"{name}.parquet")
     for name, text in model.texts.items():
         files |= write_file(text.encode(), folder, f"inputs/{name}")
 

@@ -11,12 +11,12 @@ import polars as pl
 
 from valuation.files import locations
 from valuation.files.conform import Conformed
-from valuation.files.manifest import Digest, digest_file, write_table
+from valuation.files.manifest import Digest, digest_file, write_file
 from valuation.files.portfolio import Slice, read_slice
 from valuation.files.published import INPUT_POLICIES, POLICIES
 from valuation.files.summary import extremes, summarise
 from valuation.inputs import Stamps, confirm_stamps
-from valuation.labels import as_strings, with_enums
+from valuation.labels import as_strings
 from valuation.model import Model, rows_of
 
 SLICE_ROWS = 250_000
@@ -81,7 +81,7 @@ def value_slice(order: Order) -> Receipt:
     valued = model.value(read, order.duplicates)
     policies, files = valued.policies, dict[str, Digest]()
     for folder, frame in ((POLICIES, policies), (INPUT_POLICIES, rows_of(read.frame, policies))):
-        files |= write_table(frame, order.results, f"{folder}{name}.parquet")
+        files |= write_file(locations.as_parquet(frame), order.results, f"{folder}{name}.parquet")
     tables = _encoded(
         summary=summarise(policies, model.groups),
         extremes=extremes(policies),
@@ -103,9 +103,11 @@ def stacked(receipts: Sequence[Receipt], table: str) -> pl.DataFrame:
 def _read(order: Order) -> tuple[Model, Conformed]:
     model = _unpickled(order.model)
     settings = model.settings
-    read = read_slice(order.piece, settings.input, keep=model.carried, numbers=model.numbers, date=settings.day)
+    read = read_slice(
+        order.piece, settings.input, keep=model.carried, numbers=model.numbers, date=settings.day, enums=True
+    )
     confirm_stamps(order.stamps)
-    return model, replace(read, frame=with_enums(read.frame))
+    return model, read
 
 
 @lru_cache(maxsize=1)

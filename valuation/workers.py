@@ -5,6 +5,7 @@ a __main__ guard. These workers are fresh interpreters that take pickled calls o
 """
 
 import contextlib
+import gc
 import os
 import pickle
 import queue
@@ -45,8 +46,18 @@ def head_start() -> Iterator[None]:
     try:
         yield
     finally:
-        while _early:
-            _stop(_early.pop())
+        _stop(_early)
+
+
+@contextlib.contextmanager
+def lasting() -> Iterator[None]:
+    """For imports: what they make lasts as long as the process, so the garbage collector need never look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextlib.contextmanager
@@ -62,12 +73,14 @@ def start_workers(count: int) -> Iterator[Call]:
         finally:
             idle.put(worker)
 
-    with contextlib.ExitStack() as stack:
+    workers: list[subprocess.Popen[bytes]] = []
+    try:
         for _ in range(count):
-            worker = _early.pop() if _early else _start()
-            stack.callback(_stop, worker)
-            idle.put(worker)
+            workers.append(_early.pop() if _early else _start())
+            idle.put(workers[-1])
         yield call
+    finally:
+        _stop(workers)
 
 
 def _start() -> "subprocess.Popen[bytes]":
@@ -92,17 +105,20 @@ def _ask(worker: "subprocess.Popen[bytes]", function: Callable[[Any], Any], item
     return answer
 
 
-def _stop(worker: "subprocess.Popen[bytes]") -> None:
-    worker.kill()
-    with contextlib.suppress(BrokenPipeError), worker:
-        pass
+def _stop(workers: list["subprocess.Popen[bytes]"]) -> None:
+    for worker in workers:
+        worker.kill()
+    while workers:
+        with contextlib.suppress(BrokenPipeError), workers.pop():
+            pass
 
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    import valuation.slices  # noqa: F401 (imported while the run is still looking for duplicates)
+    with lasting():
+        import valuation.slices  # noqa: F401 (imported while the run is still looking for duplicates)
 
     calls: queue.SimpleQueue[tuple[Callable[[Any], Any], object]] = queue.SimpleQueue()
 

@@ -4,7 +4,7 @@ import click
 
 from pipelines.options import input_options
 from valuation.errors import InputError
-from valuation.workers import head_start
+from valuation.workers import head_start, lasting
 
 
 @click.command("run")
@@ -16,12 +16,13 @@ from valuation.workers import head_start
 def command(config: str | None, no_prefect: bool, **flags: object) -> None:
     """Value a portfolio and publish the results."""
     click.get_current_context().with_resource(head_start())
-    from pipelines.terminal import show_published, watching
-    from valuation.inputs import stamp_inputs
-    from valuation.job import run_job
-    from valuation.model import load_model
-    from valuation.runner import Runner
-    from valuation.settings import load_settings
+    with lasting():
+        from pipelines.terminal import show_published, watching
+        from valuation.inputs import stamp_inputs
+        from valuation.job import run_job
+        from valuation.model import load_model
+        from valuation.runner import Runner
+        from valuation.settings import load_settings
 
     settings = load_settings(config, **flags)
     settings.require("date", "portfolio", "bases", "out")

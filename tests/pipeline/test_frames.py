@@ -76,7 +76,7 @@ def test_duplicates_are_found_across_parts_and_buckets(monkeypatch, colliding):
 def test_labels_are_found_wherever_they_first_appear(cells):
     column, known = pl.Series(cells), ["7", "endowment", "term"]
     assert set(labels.distinct(column)) == set(cells) - {None}
-    coded = labels.as_enum(column, known).to_frame("product")
+    coded = labels.as_enum(column, pl.Enum(known)).to_frame("product")
     expected = pl.DataFrame({"product": [cell if cell in known else None for cell in cells]})
     assert_frame_equal(labels.as_strings(coded), expected)
     stored = bytes(as_parquet(coded))

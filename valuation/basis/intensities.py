@@ -112,7 +112,7 @@ class Intensity:
         if not isinstance(table, RateTable) or table.any_age or self.by_spell:  # see `SpellRates.covers`
             return entry < self.limit
         entry, until = entry + self.shift, until + self.shift
-        ultimate = entry + 12 * table.select_years.take(entry // 12, mode="clip")
+        ultimate = entry if table.select is None else entry + 12 * table.select_years.take(entry // 12, mode="clip")
         reaches = (
             (entry < self.limit + self.shift) if self.is_mortality and table.ages else (until <= 12 * table.ages.stop)
         )

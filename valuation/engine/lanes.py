@@ -8,6 +8,8 @@ import polars as pl
 from valuation.kernels.grid import Array
 
 Figures = dict[str, Array]
+# Codes up to this are renumbered through a table that stays in the cache.
+_DENSE = 1 << 16
 
 
 class Lanes:
@@ -96,12 +98,14 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
         low, high = key.min(), key.max()
         if float(high) - float(low) <= 4096 and (key.dtype.kind != "f" or (key == np.floor(key)).all()):
             digits, span = key.astype(np.intp) - int(low), int(high) - int(low) + 1
+            if count * span > _DENSE:
+                digits, span = _compact(digits, span)
         else:
             # Hashing is much faster than sorting when there are few values.
             values = np.sort(pl.Series(key).unique().to_numpy())
             digits, span = values.searchsorted(key), len(values)
         codes, count = codes * span + digits, count * span
-        if count > 1 << 16:
+        if count > _DENSE:
             codes, count = _compact(codes, count)
     if count <= 1:
         return codes, np.full(count, size - 1)

@@ -9,7 +9,7 @@ import polars as pl
 
 from valuation.basis import Bases
 from valuation.columns import DTYPES, PERIODS, PORTFOLIO, REQUIRED
-from valuation.kernels.calendar import day_number, months_between, year_before
+from valuation.kernels.calendar import day_number, months_between, whole_months, year_before
 from valuation.kernels.grid import Array, snap
 from valuation.labels import as_enum
 from valuation.products import Product, extra_columns
@@ -52,21 +52,20 @@ class Inputs:
         self.given = {name for name, nulls in frame.null_count().row(0, named=True).items() if nulls < len(frame)} | {
             *REQUIRED
         }
+        self._kinds = {name: pl.Enum(list(words)) for name, words in self.words.items()}
         self.frame = frame.with_columns(
-            as_enum(frame[name], list(words)).alias(f"{name}:word")
-            for name, words in self.words.items()
-            if name in self.given
+            as_enum(frame[name], kind).alias(f"{name}:word") for name, kind in self._kinds.items() if name in self.given
         )
+        self._product_codes = self.frame["product:word"].drop_nulls().unique().to_physical().to_list()
 
     def __getitem__(self, name: str) -> pl.Expr:
         return pl.col(name) if name in self.given else pl.lit(None, DTYPES[PORTFOLIO.get(name, "number")])
 
     def word(self, name: str, default: str | pl.Expr | None = None) -> pl.Expr:
-        kind = pl.Enum(list(self.words[name]))
-        fallback = default if isinstance(default, pl.Expr) else pl.lit(default, kind)
-        if name not in self.given:
-            return fallback
-        return pl.col(f"{name}:word") if default is None else pl.col(f"{name}:word").fill_null(fallback)
+        if name in self.given and (default is None or not self.frame[f"{name}:word"].has_nulls()):
+            return pl.col(f"{name}:word")
+        fallback = default if isinstance(default, pl.Expr) else pl.lit(default, self._kinds[name])
+        return pl.col(f"{name}:word").fill_null(fallback) if name in self.given else fallback
 
     def number(self, name: str, default: float | pl.Expr) -> pl.Expr:
         fallback = default if isinstance(default, pl.Expr) else pl.lit(default, pl.Float64)
@@ -74,15 +73,18 @@ class Inputs:
 
     def of_product(self, attribute: Callable[[Product], Any]) -> pl.Expr:
         """An attribute of each row's product."""
-        values = pl.Series([attribute(product) for product in self.products.values()])
-        return pl.lit(values).gather(self.word("product").to_physical())
+        values = [attribute(product) for product in self.products.values()]
+        if len(shared := {values[code] for code in self._product_codes}) == 1:
+            return pl.lit(shared.pop())
+        return pl.lit(pl.Series(values)).gather(self.word("product").to_physical())
 
     def days(self, name: str, default: Array | int) -> Array:
         if name not in self.given:
             return np.broadcast_to(default, len(self.frame))
         column = self.frame[name].to_physical()
-        days = column.fill_null(0).to_numpy()
-        return np.where(column.is_null().to_numpy(), default, days) if column.has_nulls() else days
+        if not column.has_nulls():
+            return column.to_numpy()
+        return np.where(column.is_null().to_numpy(), default, column.fill_null(0).to_numpy())
 
     def array(self, expression: pl.Expr) -> Array:
         return np.broadcast_to(self.frame.select(expression).to_series().to_numpy(), len(self.frame))
@@ -152,11 +154,11 @@ def prepare(inputs: Inputs) -> pl.DataFrame:
 
 def _times(inputs: Inputs) -> dict[str, Array]:
     issue = inputs.days("issue_date", 0)
-    rule = inputs.array(inputs.word("age_rule").to_physical().fill_null(len(AGE_RULES)))
 
     def ruled(months: Array, next_birthday: Array | int = 12) -> Array:
         if "age_rule" not in inputs.given:
             return months.astype(np.int32)
+        rule = inputs.array(inputs.word("age_rule").to_physical().fill_null(len(AGE_RULES)))
         rounded = (months + np.choose(rule, [0, 6, next_birthday, 0])) // 12 * 12
         return np.where(rule < len(AGE_RULES), rounded, months).astype(np.int32)
 
@@ -164,7 +166,7 @@ def _times(inputs: Inputs) -> dict[str, Array]:
         if column not in inputs.given:
             return np.zeros(len(issue), np.int32), np.zeros(len(issue), np.int32)
         birth = inputs.days(column, issue)
-        return ruled(np.floor(months_between(birth, issue))), year_before(birth, 0)
+        return ruled(whole_months(birth, issue)), year_before(birth, 0)
 
     entry, birth_year = life("birth_date")
     born_entry = entry

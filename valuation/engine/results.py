@@ -60,7 +60,11 @@ def results(policies: pl.DataFrame, figures: pl.DataFrame, reserves_only: bool) 
     described = policies.select(
         "row", "policy_id", "product", "basis", "experience_basis", "state", "status", "count", "entry", "now"
     )
-    duration, count = pl.col("now").clip(0) / 12, pl.col("count")
+    duration, single_lives = pl.col("now").clip(0) / 12, (policies["count"] == 1).all()
+
+    def for_all(amount: pl.Expr) -> pl.Expr:
+        return amount if single_lives else amount * pl.col("count")
+
     # Most books have many amounts that are nil throughout. These share one column.
     nil = pl.lit(pl.zeros(len(policies), eager=True))
     return described.hstack(figures).select(
@@ -70,6 +74,6 @@ def results(policies: pl.DataFrame, figures: pl.DataFrame, reserves_only: bool) 
         "count",
         age=pl.col("entry") / 12 + duration,
         duration=duration,
-        **{name: amount * count if amount.meta.root_names() else nil for name, amount in amounts.items()},
+        **{name: for_all(amount) if amount.meta.root_names() else nil for name, amount in amounts.items()},
         **({} if reserves_only else {"bonus_units": units}),
     )

@@ -100,7 +100,11 @@ def entry_age(lanes: Lanes, transition: Transition) -> Array:
 def by_tariff(policies: pl.DataFrame, bases: Bases, products: Mapping[str, Product]) -> Iterator[Group]:
     """Each group of prepared policies that share a tariff, with their positions."""
     keys = policies.select(KEYS)
-    codes = [key.to_physical().fill_null(len(_categories(key))).to_numpy() for key in keys]
+    given = (key for key in keys if key.null_count() < len(key))
+    codes = [
+        (key.to_physical().fill_null(len(_categories(key))) if key.has_nulls() else key.to_physical()).to_numpy()
+        for key in given
+    ]
     states = _categories(policies["state"])
     for index, lanes in Lanes.of(policies).split(*codes):
         name, first, second, sex, beneficiary_sex, risk_class = keys.row(index[0])

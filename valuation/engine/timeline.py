@@ -36,8 +36,11 @@ class Timeline:
 
     def discounts(self, interest: Interest) -> tuple[Array, Array]:
         """To the valuation instant, from the nodes and from the edges."""
+        grid, now = self.grid, self.contract.lanes["now"]
+        if len(grid.edges) == 2 and (grid.edges == now).all():
+            return np.ones(grid.times.shape), np.ones(grid.edges.shape)
         if interest not in self._discounts:
-            nodes, edges = (times - self.contract.lanes["now"] for times in (self.grid.times, self.grid.edges))
+            nodes, edges = grid.times - now, grid.edges - now
             self._discounts[interest] = interest.discount(nodes), interest.discount(edges)
         return self._discounts[interest]
 

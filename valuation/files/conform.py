@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from valuation.columns import PORTFOLIO, REJECTS, Kind
+from valuation.columns import DTYPES, PORTFOLIO, REJECTS, Kind
 from valuation.errors import InputError
 from valuation.files.cells import Cells, Style
 from valuation.files.headers import Field, find_header, header_warnings, listed, match_fields
 from valuation.files.mapping import read_field
-from valuation.files.reading import Reading
+from valuation.files.reading import Reading, Source
 from valuation.files.survey import survey
 from valuation.files.tables import LINE_FAULT
+from valuation.labels import coded, with_enums
 
 _IN_MEMORY = "The portfolio"
 
@@ -98,17 +99,36 @@ class Plan:
     ) -> Cells:
         return read_field(frame, rows, field, "portfolio", styles, self._reading, date)
 
+    def _labelled(self, frame: pl.DataFrame, field: Field) -> Cells | None:
+        """The field as an enum, if it has few labels and each reads as itself. Then no row needs reading."""
+        if DTYPES[field.kind] != pl.String or not field.header or field.source != Source(column=field.source.column):
+            return None
+        column = coded(frame[field.header]) if frame.schema[field.header] == pl.String else None
+        if column is None or not isinstance(column.dtype, pl.Enum):
+            return None
+        labels = column.dtype.categories
+        read = self.read(labels.to_frame(field.header), row_numbers(1, len(labels)), field, {}, None)
+        return Cells(column) if read.faults is None and read.values.equals(labels) else None
+
     def apply(
-        self, frame: pl.DataFrame, rows: pl.Series, styles: Mapping[str, Style], date: datetime.date | None
+        self,
+        frame: pl.DataFrame,
+        rows: pl.Series,
+        styles: Mapping[str, Style],
+        date: datetime.date | None,
+        *,
+        enums: bool = False,
     ) -> Conformed:
-        cells = {field.name: self.read(frame, rows, field, styles, date) for field in self.fields}
+        """With `enums`, long columns of few labels are given as enums, which are quicker to check and to write."""
+        known = {field.name: self._labelled(frame, field) for field in self.fields if enums}
+        cells = {each.name: known.get(each.name) or self.read(frame, rows, each, styles, date) for each in self.fields}
         values = {name: column.values for name, column in cells.items()}
         read = pl.DataFrame({"row": rows} | values | {name: frame[header] for name, header in self.kept.items()})
-        found = first_faults(frame, cells)
+        read, found = with_enums(read) if enums else read, first_faults(frame, cells)
         if found is None:
             return Conformed(read, pl.DataFrame(schema=REJECTS), self._warnings)
         bad = found["reason"].is_not_null()
-        rejects = read.select("policy_id", "row").hstack(found).filter(bad)
+        rejects = read.select("policy_id", "row").hstack(found).filter(bad).cast(REJECTS)
         return Conformed(read.filter(~bad), rejects, self._warnings)
 
 

@@ -6,16 +6,14 @@ import io
 import os
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
 import polars as pl
 
 from valuation.files import s3
-
-# A row group of results this long is still in the processor's cache when it is hashed and written.
-_GROUP_ROWS = 32_768
 
 
 def is_remote(location: str) -> bool:
@@ -78,30 +76,22 @@ def read_bytes(location: str) -> bytes:
         return stream.read()
 
 
-@contextlib.contextmanager
-def open_output(location: str) -> Iterator[BinaryIO]:
+def write_bytes(content: bytes | memoryview, location: str) -> None:
     """Write a file, and the folders above it. A reader finds the whole file or none of it."""
     if is_remote(location):
-        yield (buffer := io.BytesIO())
-        s3.write(buffer.getbuffer(), location)
+        s3.write(content, location)
         return
     path = Path(location)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        with partial.open("wb") as stream:
-            yield stream
+        partial.write_bytes(content)
         partial.replace(path)
     except OSError as error:
         # A full disk does not say which file it stopped.
         raise OSError(error.errno, error.strerror, location) from None
     finally:
         partial.unlink(missing_ok=True)
-
-
-def write_bytes(content: bytes | memoryview, location: str) -> None:
-    with open_output(location) as stream:
-        stream.write(content)
 
 
 def remove(location: str) -> None:
@@ -133,19 +123,21 @@ def read_parquet(
     return (scan if columns is None else scan.select(pl.selectors.by_name(columns))).collect()
 
 
-def encode_parquet(frame: pl.DataFrame, stream: BinaryIO) -> None:
-    """Enums are quick to write, but are declared as text, so that files with different categories scan as one."""
-    schema, declared = frame.schema, None
-    if enums := [name for name, kind in schema.items() if isinstance(kind, pl.Enum)]:
-        pl.DataFrame(schema={**schema, **dict.fromkeys(enums, pl.String)}).write_parquet(empty := io.BytesIO())
-        declared = pl.read_parquet_metadata(io.BytesIO(empty.getvalue()))
-    # The least and greatest of unsorted figures would let a reader skip nothing, and take a fifth of the time.
-    frame.write_parquet(stream, compression="lz4", statistics=False, metadata=declared, row_group_size=_GROUP_ROWS)
-
-
 def as_parquet(frame: pl.DataFrame) -> memoryview:
-    encode_parquet(frame, buffer := io.BytesIO())
+    """Enums are quick to write, but are declared as text, so that files with different categories scan as one."""
+    buffer, declared = io.BytesIO(), None
+    if any(isinstance(kind, pl.Enum) for kind in frame.dtypes):
+        as_text = ((name, pl.String() if isinstance(kind, pl.Enum) else kind) for name, kind in frame.schema.items())
+        declared = _declaration(tuple(as_text))
+    # The least and greatest of unsorted figures would let a reader skip nothing, and take a fifth of the time.
+    frame.write_parquet(buffer, compression="lz4", statistics=False, metadata=declared, row_group_size=65_536)
     return buffer.getbuffer()
+
+
+@lru_cache(maxsize=8)
+def _declaration(schema: tuple[tuple[str, pl.DataType], ...]) -> dict[str, str]:
+    pl.DataFrame(schema=schema).write_parquet(empty := io.BytesIO())
+    return pl.read_parquet_metadata(io.BytesIO(empty.getvalue()))
 
 
 def write_parquet(frame: pl.DataFrame, location: str) -> None:

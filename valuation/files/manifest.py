@@ -2,10 +2,9 @@
 
 import datetime
 import hashlib
-from typing import Any, BinaryIO, cast
+from typing import Any
 
 import msgspec
-import polars as pl
 
 from valuation.errors import InputError
 from valuation.files import locations
@@ -77,37 +76,6 @@ def write_file(content: bytes | memoryview, folder: str, name: str) -> dict[str,
     """Write a file of a result folder, and give its entry for the manifest."""
     locations.write_bytes(content, locations.join(folder, name))
     return {name: digest(content)}
-
-
-def write_table(frame: pl.DataFrame, folder: str, name: str) -> dict[str, Digest]:
-    """Likewise for a Parquet file, which is hashed as it is written."""
-    with locations.open_output(locations.join(folder, name)) as stream:
-        hashing = _Hashing(stream)
-        try:
-            locations.encode_parquet(frame, cast(BinaryIO, hashing))
-        finally:
-            if hashing.error:
-                raise hashing.error
-        return {name: Digest(stream.tell(), hashing.hasher.hexdigest())}
-
-
-class _Hashing:
-    """Passes bytes on to a stream. It keeps the stream's error, of which polars would report only the text."""
-
-    def __init__(self, stream: BinaryIO) -> None:
-        self.stream, self.hasher = stream, hashlib.sha256()
-        self.error: OSError | None = None
-
-    def write(self, content: bytes) -> int:
-        self.hasher.update(content)
-        try:
-            return self.stream.write(content)
-        except OSError as error:
-            self.error = error
-            raise
-
-    def flush(self) -> None:
-        """The stream is flushed as it closes."""
 
 
 def write_manifest(manifest: Manifest, folder: str) -> None:

@@ -84,12 +84,13 @@ def read_slice(
     keep: Sequence[str] = (),
     numbers: Sequence[str] = (),
     date: datetime.date | None = None,
+    enums: bool = False,
 ) -> Conformed:
-    """Read and conform a slice; the keywords are those of `conform`."""
+    """Read and conform a slice; the keywords are those of `conform` and of `Plan.apply`."""
     plan = Plan(piece.file.schema, reading, piece.place, keep=keep, numbers=numbers)
     refuse_undecoded(piece.undecoded, plan.columns, piece.place)
     frame = piece.file.read(plan.columns, piece.offset, piece.rows)
-    return plan.apply(frame, row_numbers(piece.first_row, piece.rows), piece.styles, date)
+    return plan.apply(frame, row_numbers(piece.first_row, piece.rows), piece.styles, date, enums=enums)
 
 
 def read_ids(piece: Slice, reading: Reading, *, date: datetime.date | None = None) -> pl.DataFrame:

@@ -23,18 +23,37 @@ def day_number(day: date) -> int:
 
 def months_between(first: Array, second: Array | int) -> Array:
     """Whole months, plus the days since the last monthly anniversary as a share of that month's span."""
+    if np.ndim(second) == 0 and first.size and np.ptp(first) < first.size // 4:
+        # A large book has many policies for each day of issue.
+        earliest = first.min()
+        return _months_between(np.arange(earliest, first.max() + 1), second).take(first - earliest)
+    return _months_between(first, second)
+
+
+def whole_months(first: Array, second: Array) -> Array:
+    """The floor of `months_between`."""
+    starts, month_of = _calendar()
+    first_month, month = (month_of.take(day - starts[0], mode="clip") for day in (first, second))
+    day = first - starts.take(first_month)
+    result: Array = month - first_month - (_anniversary(month, day) > second)
+    return result
+
+
+def _anniversary(month: Array, day: Array) -> Array:
+    """The date so many days into a month, or its last day."""
+    starts, _ = _calendar()
+    result: Array = np.minimum(starts.take(month, mode="clip") + day, starts[1:].take(month, mode="clip") - 1)
+    return result
+
+
+def _months_between(first: Array, second: Array | int) -> Array:
     starts, month_of = _calendar()
     first_month = month_of.take(first - starts[0], mode="clip")
     day = first - starts.take(first_month)
-
-    def anniversary(month: Array) -> Array:
-        result: Array = np.minimum(starts.take(month, mode="clip") + day, starts.take(month + 1, mode="clip") - 1)
-        return result
-
     month = month_of.take(np.asarray(second) - starts[0], mode="clip")
-    month = month - (anniversary(month) > second)
-    last = anniversary(month)
-    result: Array = (month - first_month) + (second - last) / np.maximum(anniversary(month + 1) - last, 1)
+    month = month - (_anniversary(month, day) > second)
+    last = _anniversary(month, day)
+    result: Array = (month - first_month) + (second - last) / np.maximum(_anniversary(month + 1, day) - last, 1)
     return result
 
 

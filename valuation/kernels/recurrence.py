@@ -1,6 +1,7 @@
 """Linear recurrences over steps, by pairwise products: log₂(steps) numpy calls, and no matrix is inverted."""
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -57,7 +58,10 @@ class Recurrence:
         self.states = list(dict.fromkeys(source for source, _ in matrix))
         self.steps, self.lanes = next(iter(matrix.values())).shape
         self.even, self.odd = part(matrix, _EVEN), part(matrix, _ODD)
-        self.pairs = Recurrence(_product(self.even, self.odd)) if self.steps > 1 else None
+
+    @cached_property
+    def pairs(self) -> "Recurrence | None":
+        return Recurrence(_product(self.even, self.odd)) if self.steps > 1 else None
 
     def backward(self, additions: Vector, last: Vector) -> Vector:
         """x(k) = additions(k) + M(k)·x(k + 1) at every edge, from x = `last` at the final one."""
@@ -76,6 +80,10 @@ class Recurrence:
     def forward(self, first: Vector, additions: Vector) -> Vector:
         """y(k + 1) = y(k)·M(k) + additions(k) at every edge, from y = `first` at the first one."""
         values = self._blank()
+        if len(self.states) == 1 and not additions:
+            (((state, _), staying),) = self.matrix.items()
+            values[state][0], values[state][1:] = first.get(state, 0.0), staying
+            return {state: np.cumprod(values[state], axis=0, out=values[state])}
         if self.pairs:
             even = part(additions, _EVEN)
             coarse = self.pairs.forward(first, plus(part(additions, _ODD), times(transposed(self.odd), even)))
