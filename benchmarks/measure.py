@@ -1,6 +1,7 @@
 """Time a command, and watch the memory of all its processes together."""
 
 import contextlib
+import itertools
 import shutil
 import subprocess
 import sys
@@ -44,9 +45,12 @@ def _once(command: list[str]) -> Cost:
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
     def watch() -> None:
-        while not finished.wait(0.1):
+        family: list[psutil.Process] = []
+        for look in itertools.takewhile(lambda _: not finished.wait(0.1), itertools.count()):
             with contextlib.suppress(psutil.Error):
-                peaks.append(sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+                # Finding the children reads every process, on the cores that are being timed.
+                family = family if look % 5 else [process, *process.children(recursive=True)]
+                peaks.append(sum(each.memory_info().rss for each in family))
 
     threading.Thread(target=watch, daemon=True).start()
     errors = process.communicate()[1]

@@ -166,3 +166,23 @@ def test_form_c_and_the_waiting_period_add_up_to_form_a():
 def test_the_edges_of_a_policys_life(columns, status, reserve):
     found = value_one(policy("endowment", 40, term=10, **columns), TABLES)
     assert (found["status"], found["reserve"], found["best_estimate"]) == (status, *[pytest.approx(reserve)] * 2)
+
+
+@pytest.mark.parametrize("day", [YEAR_END, date(2024, 2, 28), date(2025, 6, 14)])
+def test_a_large_book_shares_work_without_changing_a_figure(day):
+    """Many policies of one tariff share dates and ages, which a few of them alone do not."""
+    random, count = np.random.default_rng(5), 30_000
+    terms = {"experience_basis": "second", "term": 12, **paid("monthly")}
+    issue = pl.lit(day) - pl.duration(days=pl.Series(random.integers(-1, 12 * 365, count)))
+    large = make_frame([policy("endowment", 40, **terms)])[[0] * count].with_columns(
+        row=pl.int_range(1, count + 1),
+        issue_date=issue,
+        birth_date=issue - pl.duration(days=pl.Series(random.integers(30 * 365, 40 * 365, count))),
+        entry_age=pl.lit(None, pl.Float64),
+        premium_term=pl.Series(random.choice([0.0, 5.0, 12.0], count)),
+    )
+    tables = together(g82(0.02), g82(0.05, (0.7, 0.8, 1.2), "second"))
+    # The root would magnify the rounding in a variance of 0.
+    figures = (pl.selectors.float() - pl.selectors.by_name("loss_sd"), pl.col("loss_sd") ** 2)
+    few, all_together = results(large.head(500), tables, day=day), results(large, tables, day=day).head(500)
+    np.testing.assert_allclose(all_together.select(figures), few.select(figures), rtol=1e-8, atol=1e-10)

@@ -209,3 +209,32 @@ def test_help_imports_nothing_heavy():
     code = "import sys; from pipelines.cli import main; main(['--help'], standalone_mode=False); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"polars", "numpy", "prefect"} & set(loaded)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cells", "reason"),
+    [
+        (range(1, 1201), {"premium_frequency": "Monthly ", "sex": "female"}, None),
+        ([2, 1150], {"premium_frequency": "12", "basis": " tariff_2008"}, None),
+        ([2, 1150], {"sex": "X"}, "'X'"),
+        ([2, 1150], {"product": "tontine"}, "product 'tontine' is unknown"),
+        ([2, 1150], {"product": None}, "product is missing"),
+        ([2, 1150], {"term": None}, "term is missing"),
+    ],
+)
+def test_a_long_slice_is_read_as_short_ones_are(book, rows, cells, reason):
+    """Long columns of few labels are read by label, and short ones by row."""
+    book.write(changed(policies(1200), list(rows), **cells))
+    found = []
+    for slice_rows in (1200, 600):
+        published = book.run(max_rejects=2, slice_rows=slice_rows, workers=1)
+        found.append([tables_in(published.folder, name) for name in ("policies/*", "inputs/policies/*", "rejects")])
+    for long, short in zip(*found, strict=True):
+        assert_frame_equal(long, short, rel_tol=1e-8, abs_tol=1e-6)
+    rejects = found[0][-1]
+    assert rejects["row"].to_list() == (rows if reason else [])
+    assert all(reason in each for each in rejects["reason"])
+
+
+def tables_in(folder, name):
+    return pl.read_parquet(f"{folder}/{name}.parquet", hive_partitioning=False)

@@ -13,6 +13,7 @@ import numpy as np
 
 from valuation.engine.contracts import LEGS, Contract, Stream
 from valuation.engine.lanes import Figures, Lanes, distinct
+from valuation.engine.moments import Moments
 from valuation.engine.outlook import Outlook, Span
 from valuation.engine.projection import Payments, Projection, Weights
 from valuation.engine.reserves import Position, Reserves
@@ -98,9 +99,8 @@ class _Cells:
         edges = np.minimum(np.arange(self.steps + 1.0)[:, None], model.horizon)
         self.timeline = Timeline(model, Grid(edges, gauss(4)))
         month = np.floor(lanes["now"])
-        self.here, self._begun, self._weights = self.place(month), lanes["now"] > month, None
-        if self._begun.any():
-            self._weights = self.timeline.grid.rule.partial_weights(lanes["now"] - month) * self._begun
+        self.here = self.place(month)
+        self.moments = Moments(self.timeline.grid, self.here, lanes["now"] - month)
         self._units: dict[Stream, Stream] = {}
         self._windows: dict[Stream, tuple[Array, Array]] = {}
 
@@ -108,20 +108,6 @@ class _Cells:
         """Where a whole month from issue stands in a flattened column."""
         result: Array = np.minimum(months + self.offset, self.steps).astype(np.intp) * self.count + self.cell
         return result
-
-    def is_current(self, start: Array, stop: Array) -> Array:
-        """Whether the steps from one place until another begin with this month's."""
-        result: Array = (start == self.here) & (stop > start)
-        return result
-
-    def elapsed(self, flow: Array) -> Array | float:
-        """What a yearly rate at the nodes, or a lump as steps start, has come to since the last monthly date."""
-        if self._weights is None:
-            return 0.0
-        if flow.ndim == 2:
-            return np.asarray(flow.take(self.here, mode="clip") * self._begun)
-        by_node = (flow * self.timeline.grid.lengths).reshape(len(flow), -1)
-        return np.asarray(np.einsum("nl,nl->l", by_node.take(self.here, axis=1, mode="clip"), self._weights))
 
     def window(self, stream: Stream) -> tuple[Array, Array]:
         """The places of a stream's first step from now and of the one after its last; for a sum, both are its date."""
@@ -173,7 +159,7 @@ class _Columns:
         self.in_force = self.projection.occupancy.edges["active"] * self.projection.edge_discount
         falling = sum((each.force for each in self.projection.decrements.values()), basis.interest.force)
         in_force = self.projection.occupancy.nodes["active"] * self.projection.discount
-        here = self.in_force.take(cells.here) - cells.elapsed(falling * in_force)
+        here = cells.moments.extended(self.in_force, falling * in_force).take(cells.moments.now)
         self.per_survivor = np.divide(1, here, out=np.zeros_like(here), where=here > 0)
         self.streams = cells.contract.streams_on(basis)
         self.amounts = {stream: cells.amount(stream) for stream in self.streams}
@@ -187,12 +173,11 @@ class _Columns:
         start, stop = self.cells.window(stream)
         if stream.kind == "sum":
             return self.in_force.take(start), 0.0
-        grid = self.projection.grid
+        grid, moments = self.projection.grid, self.cells.moments
         flows = [flow for _, flow in self.projection.flows(self.payments[stream])]
         steps = (flow if flow.ndim == 2 else grid.integrate(flow) for flow in flows)
-        column = _from_end(sum(steps, np.zeros_like(grid.lengths)))
-        running = self.cells.is_current(start, stop)
-        return column.take(start) - running * sum(map(self.cells.elapsed, flows)), column.take(stop)
+        column = moments.extended(_from_end(sum(steps, np.zeros_like(grid.lengths))), *flows)
+        return column.take(moments.from_now(start)), column.take(moments.from_now(stop))
 
     def legs(self) -> Figures:
         order = self.cells.contract.tariff.order(self.basis)
@@ -250,7 +235,7 @@ def _surplus(cells: _Cells, first: _Columns, second: _Columns) -> Figures:
     }
 
     lanes, bounds = cells.contract.lanes, _bounds(cells)
-    current = [cells.is_current(start, stop) for start, stop in pairwise(bounds)]
+    places = [cells.moments.from_now(bound) for bound in bounds]
     plain = [first.multiples(start, stop, net_weights(lanes)) for start, stop in pairwise(bounds)]
     granted = plain
     if lanes["bonus_units"].any():
@@ -259,9 +244,9 @@ def _surplus(cells: _Cells, first: _Columns, second: _Columns) -> Figures:
     def integrals(rate: Array, last_term: int) -> Iterator[Array]:
         """Over each segment, from now on."""
         column = (_from_start if last_term == len(units) else _from_end)(grid.integrate(rate))
-        elapsed = cells.elapsed(rate)
-        for (opening, closing), is_current in zip(pairwise(map(column.take, bounds)), current, strict=True):
-            yield opening - closing - elapsed * is_current
+        return (
+            opening - closing for opening, closing in pairwise(map(cells.moments.extended(column, rate).take, places))
+        )
 
     totals = add_up(
         (f"pv_surplus_{source}", multiples[term] * integral)

@@ -10,7 +10,7 @@ import numpy as np
 from valuation.basis.expenses import Expense
 from valuation.basis.intensities import Life
 from valuation.columns import PERIODS, PORTFOLIO
-from valuation.engine.lanes import Lanes
+from valuation.engine.lanes import Lanes, is_repeated
 from valuation.engine.tariffs import Assumptions, Tariff, entry_age
 from valuation.kernels.grid import Array, snap
 from valuation.kernels.schedule import Schedule
@@ -41,7 +41,8 @@ class Stream:
         """Equal for streams that differ only in amount and place, as a premium and its commission do."""
         each = self.schedule
         arrays = (each.start, each.stop, each.period, each.arrears, each.growth)
-        return self.kind, each.trend, id(self) if self.value_of else None, *(array.tobytes() for array in arrays)
+        contents = ((array[:1] if is_repeated(array) else array).tobytes() for array in arrays)
+        return self.kind, each.trend, id(self) if self.value_of else None, *contents
 
 
 def lifespan(tariff: Tariff, lanes: Lanes, state: str, *bases: Assumptions) -> Array:
@@ -73,7 +74,7 @@ class Contract:
     def __init__(self, tariff: Tariff, lanes: Lanes) -> None:
         self.tariff, self.lanes, self.product = tariff, lanes, tariff.product
         self.waits = bool(waits(tariff, lanes).any())
-        self._none = np.zeros(lanes.size, np.int32)
+        self._none = np.broadcast_to(np.int32(0), lanes.size)
         self._expenses: dict[tuple[tuple[Expense, ...], bool], list[Stream]] = {}
 
     def life(self, transition: Transition) -> Life:

@@ -31,7 +31,7 @@ class Lanes:
     def take(self, index: Array) -> "Lanes":
         def fetch(name: str) -> Array:
             column = self[name]
-            return np.broadcast_to(column[:1], len(index)) if _is_repeated(column) else column.take(index)
+            return np.broadcast_to(column[:1], len(index)) if is_repeated(column) else column.take(index)
 
         return Lanes(len(index), fetch)
 
@@ -74,13 +74,13 @@ def _repeated(frame: pl.DataFrame) -> Iterator[tuple[str, Array]]:
     yield from ((column.name, first[column.name].to_numpy()) for column in alike if column.item())
 
 
-def _is_repeated(column: Array) -> bool:
+def is_repeated(column: Array) -> bool:
     """Whether it is one value, stored once."""
     return column.strides == (0,)
 
 
 def _varies(column: Array) -> bool:
-    return len(column) > 1 and not _is_repeated(column) and bool((column != column[0]).any())
+    return len(column) > 1 and not is_repeated(column) and bool((column != column[0]).any())
 
 
 def scatter(figures: Figures, part: Figures, index: Array | slice, size: int) -> None:
@@ -96,7 +96,7 @@ def distinct(*keys: Array) -> tuple[Array, Array]:
     codes, count = np.zeros(size, np.intp), min(size, 1)
     for key in filter(_varies, keys):
         low, high = key.min(), key.max()
-        if float(high) - float(low) <= 4096 and (key.dtype.kind != "f" or (key == np.floor(key)).all()):
+        if float(high) - float(low) <= _DENSE and (key.dtype.kind != "f" or (key == np.floor(key)).all()):
             digits, span = key.astype(np.intp) - int(low), int(high) - int(low) + 1
             if count * span > _DENSE:
                 digits, span = _compact(digits, span)

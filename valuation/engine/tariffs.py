@@ -100,11 +100,7 @@ def entry_age(lanes: Lanes, transition: Transition) -> Array:
 def by_tariff(policies: pl.DataFrame, bases: Bases, products: Mapping[str, Product]) -> Iterator[Group]:
     """Each group of prepared policies that share a tariff, with their positions."""
     keys = policies.select(KEYS)
-    given = (key for key in keys if key.null_count() < len(key))
-    codes = [
-        (key.to_physical().fill_null(len(_categories(key))) if key.has_nulls() else key.to_physical()).to_numpy()
-        for key in given
-    ]
+    codes = [_codes(key) for key in keys if key.null_count() < len(key)]
     states = _categories(policies["state"])
     for index, lanes in Lanes.of(policies).split(*codes):
         name, first, second, sex, beneficiary_sex, risk_class = keys.row(index[0])
@@ -116,6 +112,12 @@ def by_tariff(policies: pl.DataFrame, bases: Bases, products: Mapping[str, Produ
             expenses = tuple(row for row in bases.expenses.get(basis, ()) if row.product in (None, name) and row.amount)
             sides.append(Assumptions(basis, bases.interest[basis], intensities, expenses))
         yield Tariff(name, product, sides[0], sides[1], states), index, lanes
+
+
+def _codes(column: pl.Series) -> Array:
+    """An empty cell has the code after the last."""
+    codes = column.to_physical()
+    return (codes.fill_null(len(_categories(column))) if codes.has_nulls() else codes).to_numpy()
 
 
 def _categories(column: pl.Series) -> tuple[str, ...]:

@@ -26,7 +26,7 @@ def months_between(first: Array, second: Array | int) -> Array:
     if np.ndim(second) == 0 and first.size and np.ptp(first) < first.size // 4:
         # A large book has many policies for each day of issue.
         earliest = first.min()
-        return _months_between(np.arange(earliest, first.max() + 1), second).take(first - earliest)
+        return np.asarray(_months_between(np.arange(earliest, first.max() + 1), second).take(first - earliest))
     return _months_between(first, second)
 
 
