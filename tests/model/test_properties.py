@@ -186,3 +186,14 @@ def test_a_large_book_shares_work_without_changing_a_figure(day):
     figures = (pl.selectors.float() - pl.selectors.by_name("loss_sd"), pl.col("loss_sd") ** 2)
     few, all_together = results(large.head(500), tables, day=day), results(large, tables, day=day).head(500)
     np.testing.assert_allclose(all_together.select(figures), few.select(figures), rtol=1e-8, atol=1e-10)
+
+
+@pytest.mark.parametrize("factor", [0.1, 0.6, 1, 1.7])
+@pytest.mark.parametrize("issue", [date(2021, 1, 10), date(2021, 7, 1), date(2025, 3, 20)])
+def test_de_moivre_has_its_closed_form_up_to_omega(factor, issue):
+    """With n years to go, survival is (1 − t/n)^f. The mean is n/(f + 1), and the variance f/(f + 2) of its square."""
+    annuitant = policy("life_annuity", 95, issue_date=issue, premium_term=0)
+    found = value_one(annuitant, basis(0, {"law": "de_moivre", "omega": 100, "factor": factor}))
+    mean = (100 - found["age"]) / (factor + 1)
+    assert found["reserve"] == pytest.approx(mean, rel=1e-6)
+    assert found["loss_sd"] == pytest.approx(mean * (factor / (factor + 2)) ** 0.5, rel=1e-5)

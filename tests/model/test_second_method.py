@@ -35,6 +35,17 @@ EDGES = {
         policy("whole_life", 91, issue_date=ISSUE, premium_term=1),
         {"law": "de_moivre", "omega": 100, "factor": 0.6},
     ),
+    "a factor leaves many for the last second": case(
+        policy("whole_life", 95, issue_date=date(2021, 1, 10), premium_term=0, benefit_frequency="monthly"),
+        {"law": "de_moivre", "omega": 100, "factor": 0.3},
+    ),
+    "nobody is paid at omega": case(
+        policy("life_annuity", 95, issue_date=date(2021, 1, 10), premium_term=0, benefit_frequency="monthly"),
+        {"law": "de_moivre", "omega": 100, "factor": 0.3},
+    ),
+    "an instalment is due at 130": case(
+        policy("life_annuity", 94, issue_date=ISSUE, premium_term=0, benefit_frequency="annual"), makeham(0.1)
+    ),
     "aged 125": case(policy("whole_life", 120, issue_date=ISSUE), LAW),
     "beneficiary's table ends steeply": case(
         policy("death_annuity", 40, benefit_growth=0.05, **beneficiary(85)),

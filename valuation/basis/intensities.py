@@ -11,6 +11,8 @@ from valuation.basis.tables import OLDEST, SPAN, RateTable
 from valuation.kernels.grid import Array, Grid, across_nodes
 from valuation.kernels.markov import Decrement
 
+_SECONDS = 1e-7  # years: about three seconds
+
 
 @dataclass(frozen=True)
 class Life:
@@ -127,9 +129,10 @@ class Intensity:
                 self.factor * (source.a + source.b * np.exp(np.log(source.c) * (age / 12 + self.age_shift)))
             )
         if isinstance(source, DeMoivre):
-            # A factor makes the density singular at omega, however far off that is.
-            remaining = np.maximum(source.omega - self.age_shift - oldest / 12, 0.25)
-            return np.asarray(self.factor / remaining + 3 * (self.factor != 1 or self.improvement is not None))
+            # A factor makes the density singular at omega, however far off that is. It counts most in the last year.
+            omega, singular = source.omega - self.age_shift, self.factor != 1 or self.improvement is not None
+            steepness = np.where(omega - youngest / 12 < 1, 12, 3) * singular
+            return np.asarray(self.factor / np.maximum(omega - oldest / 12, 0.25) + steepness)
         rates = self.rates_by_age if self.is_mortality else np.maximum.accumulate(self.rates_by_age)
         if source.select is not None and not self.is_mortality:
             rates = np.maximum(rates, np.nanmax(source.select))
@@ -188,7 +191,7 @@ class Intensity:
             if self.improvement
             else self._scale(life, ages, ages, live)
         )
-        entry_age = life.entry / 12 + self.age_shift
+        entry_age, uniform = life.entry / 12 + self.age_shift, None
         if isinstance(law, Makeham):
             if (law, self.age_shift) not in life.laws:
                 life.laws[law, self.age_shift] = law.on(grid, entry_age)
@@ -206,10 +209,13 @@ class Intensity:
             # With a factor the density is singular at omega, so scale it to the exact probability of leaving.
             estimate = grid.integrate(force * np.exp(-exposure[:-1]))
             force = force * np.where(estimate > 1e-9, -np.expm1(-exposure[-1]) / estimate, 1.0)
+            # A factor below 1 leaves many lives for the last second. They all go within it, however they are spread.
+            if (last := (remaining < grid.lengths + 1e-11) & (grid.lengths > 0) & (grid.lengths < _SECONDS)).any():
+                force, exposure, uniform = force * ~last, exposure * ~last, last / np.maximum(grid.lengths, 1e-300)
         for shock, during in self._shocked(grid, life):
             change = shock.scale(across_nodes(grid.rule.weights, force), during)
             force, exposure = force * change, exposure * change
-        return force, exposure, None
+        return force, exposure, uniform
 
     def adjusted(self, rate: Array, grid: Grid, life: Life, scale: Array | float | None = None) -> Array:
         """A table's q or force in each step, after the factor and the improvement (its `scale`) and the shocks."""

@@ -65,7 +65,8 @@ class Force:
         self.is_death = row["to_state"] == "dead"
         self.is_capped = False  # whether it is a factor that sets the limit
         self.start = life.entry + 12 * row.get("age_shift", 0)
-        self.limit = OLDEST - life.entry if self.is_death else inf
+        # Whoever reaches the last age is still paid what is due that day.
+        self.limit = OLDEST - life.entry + LAST_MOMENT if self.is_death else inf
         self.multiplier = row.get("factor", 1) * self._improvement(tables)
         if row.get("law") == "de_moivre":
             self.limit = min(self.limit, round(12 * row["omega"] - self.start))

@@ -26,7 +26,7 @@ def _grid(contract, forces, curve, kinks):
     limits = [force.limit for force in forces if force.is_death]
     end = min(contract.term, max(limits + [annuity.end for annuity in contract.annuities if annuity.end < OLDEST]))
     poles = [limit - 2.0 ** np.arange(np.log2(LAST_MOMENT), 0) for limit in limits]
-    knots = np.concatenate([np.arange(end + 1), [contract.now, *contract.cover], curve.knots, kinks, *poles])
+    knots = np.concatenate([np.arange(end + 1), [end, contract.now, *contract.cover], curve.knots, kinks, *poles])
     knots = np.append(knots, knots - contract.qualifying)
     grid = Grid(knots[(knots >= 0) & (knots <= end)])
     while (steep := np.max([force(grid.times).max(1) for force in forces], 0) * grid.widths > 1).any():
@@ -82,7 +82,8 @@ class _Valuation:
         worth = values.nodes[..., 1]
         if self.contract.benefit_period:
             at_knots = (values.knots - self.contract.in_arrears * annuity.due)[:, 1].clip(0)
-            worth = at_knots[self.grid.knot(payments.paid_at(times))]
+            paid = payments.paid_at(times)
+            worth = at_knots[self.grid.knot(paid)] * (Life.of(self.policy, "beneficiary").entry + paid < OLDEST)
         return np.maximum(worth, self.policy.get("benefit_floor", 0))
 
     def _first_order_expenses(self, premium):
@@ -182,6 +183,10 @@ class _Valuation:
             state, force = self.contract.states.index(move.source), second.forces[index]
             rates[move.surplus_source][..., state] += (first.forces[index] - force) * self.at_risk[index]
             rates["expense"][..., state] += force * loading.on_move[index]
+            for death, expense in zip(self.moves, loading.on_move, strict=True):
+                if death.source == move.target and death.target == "dead":  # to enter a closed state is to die
+                    closed = ~second.is_open[..., self.contract.states.index(move.target)]
+                    rates["expense"][..., state] += force * expense * closed
             if move != LAPSE:  # a claim that is paid late earns the other rate of interest meanwhile
                 rates["interest"][..., state] += force * (self.benefits.on_move[index] - benefits.on_move[index])
         return rates
