@@ -100,6 +100,12 @@ class Contract:
         return ends
 
     @cached_property
+    def first_benefit(self) -> Array:
+        """Months from issue before which no benefit can be paid."""
+        starts = (self._time(each.at if isinstance(each, Sum) else each.start) for each in self.product.payments)
+        return reduce(np.minimum, starts)
+
+    @cached_property
     def qualifies(self) -> Array:
         """When the spell under way, if there is one, outlasts its qualifying period."""
         return snap(np.nan_to_num(self.lanes["since"]) + self.lanes["qualifying"])

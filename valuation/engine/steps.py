@@ -31,12 +31,13 @@ def largest_force(tariff: Tariff, lanes: Lanes, start: Array, harmless: float = 
         if not tariff.product.two_lives and largest_force(tariff, bounds, bounds.full(0.0)).max() <= harmless:
             return lanes.full(0.0)
     term, largest = np.minimum(lanes["term"], 1560), lanes.full(0.0)
+    # Few lives reach the high forces of the oldest ages, unless they are nearly there or only they are paid.
+    soon = np.maximum(start, Contract(tariff, lanes).first_benefit) + 60
     for basis in (tariff.first, tariff.second, *tariff.stressed):
         forces = []
         for transition, intensity in basis.intensities.items():
             entry = entry_age(lanes, transition)
-            # Few lives reach the high forces of the oldest ages, unless they are nearly there.
-            latest = start + 60 if intensity.is_mortality else np.maximum(start + 60, 1200 - entry)
+            latest = soon if intensity.is_mortality else np.maximum(soon, 1200 - entry)
             if tariff.pays_a_value and transition.role == "beneficiary":
                 # The sum paid is the beneficiary's reserve, which is steep at old ages and where a table ends.
                 latest = np.maximum(latest, (1260 if intensity.birthdays else 1080) - lanes["entry"])

@@ -32,6 +32,7 @@ class Basis:
             [min((force.limit for move, force in forces.items() if move.source == s), default=np.inf) for s in states]
         )
         self.is_open = times[..., None] < self.limits
+        self.stated_forces = self.forces.copy()
         generator = np.zeros((*times.shape, len(states), len(states)))
         for move, force in zip(self.moves, self.forces, strict=True):
             source = states.index(move.source)

@@ -181,14 +181,15 @@ class _Valuation:
         rates["expense"] += loading.rate
         for index, move in enumerate(self.moves):
             state, force = self.contract.states.index(move.source), second.forces[index]
-            rates[move.surplus_source][..., state] += (first.forces[index] - force) * self.at_risk[index]
-            rates["expense"][..., state] += force * loading.on_move[index]
-            for death, expense in zip(self.moves, loading.on_move, strict=True):
+            rates[move.surplus_source][..., state] += (first.stated_forces[index] - force) * self.at_risk[index]
+            made = [(index, force)] if move != LAPSE else []
+            for other, death in enumerate(self.moves):
                 if death.source == move.target and death.target == "dead":  # to enter a closed state is to die
-                    closed = ~second.is_open[..., self.contract.states.index(move.target)]
-                    rates["expense"][..., state] += force * expense * closed
-            if move != LAPSE:  # a claim that is paid late earns the other rate of interest meanwhile
-                rates["interest"][..., state] += force * (self.benefits.on_move[index] - benefits.on_move[index])
+                    made.append((other, force * ~second.is_open[..., self.contract.states.index(move.target)]))
+            for other, rate in made:
+                rates["expense"][..., state] += rate * loading.on_move[other]
+                # A claim that is paid late earns the other rate of interest meanwhile.
+                rates["interest"][..., state] += rate * (self.benefits.on_move[other] - benefits.on_move[other])
         return rates
 
     def _surplus_on_claims(self, weights, loading):
