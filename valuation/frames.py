@@ -32,7 +32,7 @@ def value(
     book = hold(portfolio, bases, date, products=products, carry=carry, input=input)
 
     def value_part(part: Conformed, duplicates: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        valued = book.model.value(part, duplicates, reserves_only=reserves_only)
+        valued = book.model.value(part, book.model.check(part, duplicates), reserves_only=reserves_only)
         return as_strings(valued.policies), valued.rejects
 
     parts = book.each(value_part)

@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from valuation.duplicates import find_duplicates
+from valuation.engine import doubt_warnings
 from valuation.errors import InputError
 from valuation.files import locations
+from valuation.files.conform import Plan
 from valuation.files.manifest import digest_file
 from valuation.files.portfolio import Slice, open_portfolio, read_ids, read_slice
 from valuation.files.published import Published
@@ -33,6 +35,7 @@ class Book:
     slices: Sequence[Slice]
     rows: int
     warnings: tuple[str, ...]
+    unread: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Findings:
     rows: int
     rejects: pl.DataFrame
     warnings: tuple[str, ...]
+    unread: tuple[str, ...]
+    """The portfolio's columns that play no part."""
 
 
 def run(config: Location | None = None, **settings: object) -> Published:
@@ -112,11 +117,15 @@ def _open(settings: Settings, scratch: str) -> Book:
     portfolio = open_portfolio(settings.portfolio, reading, slice_rows=longest, scratch=scratch, date=day)
     if not portfolio.rows:
         raise InputError(f"{settings.portfolio} has no policies; check the extract")
+    unread: list[str] = []
+    for piece in {tuple(piece.file.schema): piece for piece in portfolio.slices}.values():
+        plan = Plan(piece.file.schema, reading, piece.place, keep=model.carried, numbers=model.numbers)
+        unread += (header for header in plan.headers if header not in (*plan.columns, *unread))
     if model.carried:
         for piece in {piece.place: piece for piece in portfolio.slices}.values():
             read_slice(replace(piece, rows=0), reading, keep=model.carried, numbers=model.numbers, date=day)
     slices = cut(portfolio.slices, settings.slice_rows)
-    return Book(model, slices, portfolio.rows, (*model.warnings, *portfolio.warnings))
+    return Book(model, slices, portfolio.rows, (*model.warnings, *portfolio.warnings), tuple(unread))
 
 
 def _orders(book: Book, stamps: Stamps) -> list[Order]:
@@ -148,8 +157,9 @@ def _findings(book: Book, receipts: Sequence[Receipt], listing: str | None) -> F
     """The rejects and warnings. With too many rejects, write them to `listing` and refuse the book."""
     rejects, allowed = stacked(receipts, "rejects"), book.model.settings.allowed_rejects(book.rows)
     warnings = tuple(dict.fromkeys((*book.warnings, *(note for receipt in receipts for note in receipt.warnings))))
+    warnings += tuple(doubt_warnings(stacked(receipts, "doubts")))
     if rejects.height <= allowed:
-        return Findings(book.rows, rejects, warnings)
+        return Findings(book.rows, rejects, warnings, book.unread)
     if listing:
         locations.write_parquet(rejects, listing)
     lines = (

@@ -55,8 +55,7 @@ class Model:
         checked = engine.check_policies(frame, self.bases, self.products, self.settings.day)
         return replace(checked, rejects=pl.concat([read.rejects, duplicates, checked.rejects]).sort("row"))
 
-    def value(self, read: Conformed, duplicates: pl.DataFrame, *, reserves_only: bool = False) -> engine.Valued:
-        checked = self.check(read, duplicates)
+    def value(self, read: Conformed, checked: engine.Checked, *, reserves_only: bool = False) -> engine.Valued:
         if reserves_only:
             valued = engine.value_reserves(checked.policies, self.bases, self.products, checked.groups)
         else:

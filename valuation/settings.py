@@ -19,6 +19,14 @@ from valuation.files.reading import Reading
 BUILT_IN_SCENARIOS = ("solvency2",)
 _PATHS = ("portfolio", "bases", "out", "products", "scenarios")
 _DATE_FIELD = re.compile(r"\{date(?::([^{}]+))?\}")
+_SYNTAX_CURES = {
+    "[Ee]scape|hex value": r"In a Windows path, use / or single quotes: 'C:\data'",
+    "Invalid value|Expected newline": 'Put text in quotes, as in portfolio = "book.csv"; write a date as 2025-12-31',
+}
+_TYPE_CURES = {
+    "`max_rejects`": 'give a number of rows, or a share such as "1%"',
+    "Expected `array`": 'write a list in brackets, such as ["sex"]',
+}
 
 Location = str | os.PathLike[str]
 Period = Literal["month_end", "quarter_end", "year_end", "day"]
@@ -100,7 +108,7 @@ def load_settings(config: Location | None = None, **overrides: object) -> Settin
         try:
             parsed = tomllib.loads(read_text(location))
         except (tomllib.TOMLDecodeError, RecursionError) as error:
-            cure = r"In a Windows path, use / or single quotes: 'C:\data'" if "escape" in str(error).lower() else ""
+            cure = next((cure for fault, cure in _SYNTAX_CURES.items() if re.search(fault, str(error))), "")
             raise InputError(f"{config} is not valid TOML: {error}. {cure}".strip()) from None
         folder = location.rpartition("/")[0] if locations.is_remote(location) else str(Path(location).parent)
         written = _anchored(parsed, folder)
@@ -150,9 +158,13 @@ def _convert(values: Mapping[str, object], source: str) -> Settings:
     for name in sorted(values.keys() - set(known)):
         near = difflib.get_close_matches(name, known, 1)
         cure = f"did you mean `{near[0]}`?" if near else f"the settings are {', '.join(known)}"
+        for table, kind in (("input", Reading), ("schedule", Schedule)):
+            if name in kind.__struct_fields__:
+                cure = f"put it under [{table}]"
         raise InputError(f"{source}: `{name}` is not a setting; {cure}")
     try:
         return msgspec.convert(values, Settings)
     except msgspec.ValidationError as error:
         problem = str(error).replace("`$.", "`").replace("Invalid RFC3339 encoded date", "Write a date as 2025-12-31")
-        raise InputError(f"{source}: {problem}") from None
+        cures = [cure for fault, cure in _TYPE_CURES.items() if fault in problem]
+        raise InputError("; ".join([f"{source}: {problem}", *cures])) from None

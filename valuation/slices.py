@@ -9,6 +9,7 @@ from functools import lru_cache
 import msgspec
 import polars as pl
 
+from valuation.engine import count_doubts
 from valuation.files import locations
 from valuation.files.conform import Conformed
 from valuation.files.manifest import Digest, digest_file, write_file
@@ -47,7 +48,7 @@ class Receipt(msgspec.Struct, frozen=True):
     warnings: tuple[str, ...]
     files: dict[str, Digest]
     tables: dict[str, bytes]
-    """The slice's totals and rejects, in Arrow's IPC format."""
+    """The slice's totals, rejects and doubts, in Arrow's IPC format."""
     resumed: bool = False
 
 
@@ -67,7 +68,7 @@ def cut(slices: Sequence[Slice], slice_rows: int | None) -> list[Slice]:
 def check_slice(order: Order) -> Receipt:
     model, read = _read(order)
     checked = model.check(read, order.duplicates)
-    tables = _encoded(rejects=checked.rejects)
+    tables = _encoded(rejects=checked.rejects, doubts=count_doubts(checked.policies, checked.groups))
     return Receipt(order.number, checked.policies.height, checked.rejects.height, read.warnings, {}, tables)
 
 
@@ -78,7 +79,9 @@ def value_slice(order: Order) -> Receipt:
     if receipt := _finished(stored, order.results):
         return msgspec.structs.replace(receipt, resumed=True)
     model, read = _read(order)
-    valued = model.value(read, order.duplicates)
+    checked = model.check(read, order.duplicates)
+    valued, doubts = model.value(read, checked), count_doubts(checked.policies, checked.groups)
+    del checked  # its memory serves for the files
     policies, files = valued.policies, dict[str, Digest]()
     for folder, frame in ((POLICIES, policies), (INPUT_POLICIES, rows_of(read.frame, policies))):
         files |= write_file(locations.as_parquet(frame), order.results, f"{folder}{name}.parquet")
@@ -86,6 +89,7 @@ def value_slice(order: Order) -> Receipt:
         summary=summarise(policies, model.groups),
         extremes=extremes(policies),
         rejects=valued.rejects,
+        doubts=doubts,
         cashflows=valued.cash_flows,
         scenarios=valued.scenarios,
     )

@@ -14,6 +14,7 @@ def command(config: str | None, **flags: object) -> None:
     Takes the flags of `run`, and refuses what it would refuse. With --out, the list of rejects is written there.
     """
     from pipelines.terminal import show_warnings, watching
+    from valuation.files.headers import listed
     from valuation.job import check_job
     from valuation.rejects import describe
     from valuation.runner import Runner
@@ -22,6 +23,8 @@ def command(config: str | None, **flags: object) -> None:
     with watching("Checking") as watcher:
         found = check_job(load_settings(config, **flags), Runner(watcher))
     show_warnings(found.warnings)
+    if found.unread:
+        click.echo(f"Columns that are not read, and change no figure: {printable(listed(found.unread))}")
     if rejected := found.rejects.height:
         click.echo(f"{rejected:,} rows would be rejected, which --max-rejects allows:")
         click.echo(printable(describe(found.rejects)))

@@ -129,7 +129,11 @@ def test_a_bad_basis_is_refused(tables, message):
 
 @pytest.mark.parametrize(
     ("tables", "warning"),
-    [(rates({}), "closed with q = 1 at age 61"), (transitions(SULT | {"to_state": "death"}), "Is it 'dead'?")],
+    [
+        (rates({}), "closed with q = 1 at age 61"),
+        (transitions(SULT | {"to_state": "death"}), "Is it 'dead'?"),
+        (transitions(SULT | {"c": 0.117}), "mortality that falls with age"),
+    ],
 )
 def test_a_doubtful_basis_gives_a_warning(tables, warning):
     (given,) = make_bases(tables).warnings

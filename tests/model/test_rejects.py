@@ -95,7 +95,7 @@ FAULTS = [
     (SICK | {"cover_start": 5, "cover_end": 5}, "cover_start", "before cover_end"),
     (SICK | {"cover_end": 0}, "cover_end", "leaves no cover"),
     ({"birth_date": date(1960, 1, 1)}, "entry_age", "over a year from"),
-    (SICK | {"issue_date": date(2027, 1, 1), "state": "disabled"}, "state", "active before issue"),
+    (SICK | {"issue_date": date(2027, 1, 1), "state": "disabled"}, "state", "issue_date is after the valuation date"),
     (SICK | {"state": "disabled", "qualifying_period": 0.25}, "state_since", "when the spell began"),
     ({"basis": "curve"}, "basis", "one flat rate"),
     (SICK | {"basis": "life"}, "basis", "from active to disabled"),

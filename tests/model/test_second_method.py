@@ -46,6 +46,17 @@ EDGES = {
     "an instalment is due at 130": case(
         policy("life_annuity", 94, issue_date=ISSUE, premium_term=0, benefit_frequency="annual"), makeham(0.1)
     ),
+    "deferred until few are left": case(
+        policy("life_annuity", 51, issue_date=ISSUE, deferment=48, premium_term=6, benefit_frequency="monthly"),
+        LAW | {"factor": 1.3},
+        second=[LAW, makeham(0.03, to_state="lapsed")],
+    ),
+    "recovers after the active table has ended": case(
+        policy("sickness_and_death", 86, issue_date=ISSUE, sick_pay=0.12, benefit_frequency="annual"),
+        BY_TABLE,
+        *sickness(makeham(0.5), 1)[1:],
+        rates=SHORT,
+    ),
     "aged 125": case(policy("whole_life", 120, issue_date=ISSUE), LAW),
     "beneficiary's table ends steeply": case(
         policy("death_annuity", 40, benefit_growth=0.05, **beneficiary(85)),

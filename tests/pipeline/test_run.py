@@ -4,6 +4,7 @@ import hashlib
 import math
 import subprocess
 import sys
+from datetime import date
 
 import polars as pl
 import pytest
@@ -149,6 +150,11 @@ def test_paths_may_name_the_date_and_flags_override_the_file(book):
         ("max_reject = 1", [], "did you mean `max_rejects`"),
         ("[input]\ndecimals = ','", [], "decimals"),
         ("workers = 'two'", [], "workers"),
+        ("date_order = 'day_first'", [], "put it under [input]"),
+        ("max_rejects = 0.01", [], 'a share such as "1%"'),
+        ("total_by = 'sex'", [], "a list in brackets"),
+        ("products = own.toml", [], "Put text in quotes"),
+        (r'products = "C:\Users\own.toml"', [], "use / or single quotes"),
         ("carry = [", [], "not valid TOML"),
         ("carry = ['agent']", [], "no column 'agent'"),
         ("total_by = ['reserve']", [], "is a figure of the results"),
@@ -238,3 +244,42 @@ def test_a_long_slice_is_read_as_short_ones_are(book, rows, cells, reason):
 
 def tables_in(folder, name):
     return pl.read_parquet(f"{folder}/{name}.parquet", hive_partitioning=False)
+
+
+def test_rows_that_are_not_in_force_are_counted_across_slices(book):
+    frame = changed(policies(), [7, 30, 55], issue_date=date(2031, 1, 1))
+    book.write(changed(frame, [12], birth_date=date(1960, 1, 1), issue_date=date(1990, 1, 1), term=30.0))
+    book.configure("slice_rows = 25\nworkers = 1")
+    expected = (
+        "Issued after the valuation date, so valued at 0: row 7 and 2 more.",
+        "Expired before the valuation date, so valued at 0: row 12.",
+    )
+    assert book.run().manifest.warnings == expected
+    assert book.command("check").stderr.splitlines() == [f"Warning: {warning}" for warning in expected]
+
+
+def test_a_short_table_names_the_rows_that_it_affects(book):
+    rates = pl.read_parquet(path := book.folder / "bases" / "rates.parquet")
+    rates.filter(pl.col("age").is_null() | pl.col("age").is_between(10, 95)).write_parquet(path)
+    aged_75 = {"birth_date": date(1950, 1, 1), "issue_date": date(2025, 1, 1), "term": 30.0}
+    frame = changed(policies().with_columns(birth_date=pl.col("issue_date").dt.offset_by("-30y")), [4, 9], **aged_75)
+    book.write(changed(frame, [2], birth_date=date(2024, 1, 1), issue_date=date(2025, 1, 1)))
+    published = book.run(max_rejects=1)
+    warning = "Cover runs on past the end of table 'aggregate', where death is taken to be certain: row 4 and 1 more."
+    assert warning in published.manifest.warnings
+    assert "has the ages 10 to 95" in published.rejects()["reason"].item()
+
+
+def test_check_lists_the_columns_that_are_not_read(book):
+    book.write(policies().with_columns(reinsurance_share=0.5, agent=pl.lit("A")))
+    book.configure("carry = ['agent']")
+    assert "not read, and change no figure: 'reinsurance_share'\n" in book.command("check").stdout
+
+
+def test_results_are_asked_for_by_name(book):
+    published = book.run()
+    assert published.policies("reserve").columns == ["reserve"]
+    with pytest.raises(valuation.InputError, match=r"no column 'reserves'\. They have: row, policy_id"):
+        published.policies(["reserves"])
+    with pytest.raises(valuation.InputError, match="go by product, basis, state, not by 'sex'"):
+        published.totals("sex")

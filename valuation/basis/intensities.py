@@ -48,6 +48,26 @@ class Intensity:
         return isinstance(self.source, RateTable) and self.source.spell_durations is not None
 
     @property
+    def is_closed(self) -> bool:
+        """Whether it is a mortality table that ends below certain death, and so gets a further age."""
+        table = self.source
+        if not (self.is_mortality and isinstance(table, RateTable) and table.ages):
+            return False
+        return bool(table.is_force or table.by_age[table.ages[-1]] < 1)
+
+    @property
+    def extent(self) -> str:
+        """The ages that have rates, in words."""
+        source, shift = self.source, f", shifted by {self.age_shift:g} years" if self.age_shift else ""
+        if isinstance(source, DeMoivre):
+            return f"omega is {source.omega:g}{shift}"
+        if isinstance(source, RateTable) and source.ages:
+            return f"table '{source.name}' has the ages {source.ages[0]} to {source.ages[-1]}{shift}"
+        if isinstance(source, RateTable) and not source.any_age:
+            return f"table '{source.name}' has select rates only"
+        return f"nobody lives past {OLDEST}"
+
+    @property
     def by_age_alone(self) -> bool:
         """Whether lives of one age have the same force, whenever they were born or took the policy."""
         return self.improvement is None and not (isinstance(self.source, RateTable) and self.source.select is not None)

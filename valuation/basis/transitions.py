@@ -67,13 +67,16 @@ class Transitions:
         return next(each.row for choices in self._choices.values() for each in choices if each.intensity is intensity)
 
     def _warn(self, row: dict[str, Any], intensity: Intensity) -> None:
-        table = intensity.source
-        if intensity.is_mortality and isinstance(table, RateTable) and table.ages:
-            last = table.ages[-1]
-            if table.is_force or table.by_age[last] < 1:
-                self.warnings.append(
-                    f"Table {table.name!r} ends below certain death, so it is closed with q = 1 at age {last + 1}."
-                )
+        source = intensity.source
+        if intensity.is_closed and isinstance(source, RateTable):
+            self.warnings.append(
+                f"Table {source.name!r} ends below certain death, so it is closed with q = 1 at age {source.ages.stop}."
+            )
+        if intensity.is_mortality and isinstance(source, Makeham) and source.b * (source.c - 1) < 0:
+            self.warnings.append(
+                f"Basis {row['basis']!r} has mortality that falls with age. The force is a + b·c^age, and c is "
+                f"{source.c:g}; it is usually about 1.1."
+            )
         for state in (row["from_state"], row["to_state"]):
             known = _SYNONYMS.get(state)
             if state not in _KNOWN_STATES and (

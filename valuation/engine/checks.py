@@ -28,7 +28,7 @@ Fault = tuple[str, Array | bool, str]
 class Checked:
     policies: pl.DataFrame  # prepared for `value_policies`
     rejects: pl.DataFrame
-    groups: Sequence[Group] = ()  # of `policies`, where they need not be found again
+    groups: Sequence[Group]  # of `policies`
 
 
 def check_policies(frame: pl.DataFrame, bases: Bases, products: Mapping[str, Product], day: date) -> Checked:
@@ -44,8 +44,10 @@ def check_policies(frame: pl.DataFrame, bases: Bases, products: Mapping[str, Pro
                 failed = index[broken & kept[index]]
                 rejects.append(reject(policies[failed], column, reason))
                 kept[failed] = False
-    found = pl.concat(rejects).sort("row")
-    return Checked(policies, found, groups) if kept.all() else Checked(policies.filter(kept), found)
+    if not kept.all():
+        policies = policies.filter(kept)
+        groups = list(by_tariff(policies, bases, products))
+    return Checked(policies, pl.concat(rejects).sort("row"), groups)
 
 
 def reject(policies: pl.DataFrame, column: str, reason: str | pl.Expr) -> pl.DataFrame:
@@ -123,6 +125,7 @@ def _age_faults(tariff: Tariff, lanes: Lanes, age_column: str, in_force: Array) 
             entry = entry_age(lanes, transition)
             column = age_column if transition.role == "insured" else "beneficiary_birth_date"
             rates = "the rates from {} to {} of basis '{}'".format(*transition.in_basis, assumptions.name)
+            rates += f" ({intensity.extent})"
             until = entry + np.minimum(lanes["term"], lifespan(tariff, lanes, transition.source))
             yield (
                 column,

@@ -140,7 +140,7 @@ def timing_rules(inputs: Inputs) -> Iterator[Rule]:
         Rule(
             "state",
             (now < 0) & ~pl.col("state").is_in(["active", *POOLED_STATES, *ENDED_STATES]),
-            "must be active before issue",
+            "must be active, as issue_date is after the valuation date; check the state and both dates",
         ),
     )
     yield from (rule for rule in rules if rule.column in inputs.given)

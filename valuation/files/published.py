@@ -13,7 +13,7 @@ from valuation.errors import InputError
 from valuation.files import locations
 from valuation.files.manifest import MANIFEST, Manifest, digest, digest_file, read_manifest
 from valuation.files.store import PARTITION, Store, stored_dates
-from valuation.files.summary import regroup
+from valuation.files.summary import SUMMARY_COLUMNS, regroup
 
 POLICIES = "policies/"
 INPUT_POLICIES = "inputs/policies/"
@@ -48,7 +48,13 @@ class Published:
 
     def totals(self, *by: str) -> pl.DataFrame:
         """The summary totalled by some of its keys; by none, the one row of the whole book."""
-        return regroup(self.summary(), by)
+        summary = self.summary()
+        keys = [name for name in summary.columns if name not in SUMMARY_COLUMNS]
+        if unknown := [name for name in by if name not in keys]:
+            raise InputError(
+                f"The totals go by {', '.join(keys)}, not by {unknown[0]!r}; run again with it in `total_by`"
+            )
+        return regroup(summary, by)
 
     def rejects(self) -> pl.DataFrame:
         return self._frame("rejects.parquet")
@@ -119,7 +125,13 @@ class Published:
         return self._frame(name) if name in self.manifest.files else None
 
     def _frame(self, name: str, columns: Sequence[str] | None = None) -> pl.DataFrame:
-        return pl.read_parquet(self._read(name), columns=None if columns is None else list(columns))
+        content = self._read(name)
+        if columns is None:
+            return pl.read_parquet(content)
+        wanted, stored = [columns] if isinstance(columns, str) else list(columns), pl.read_parquet_schema(content)
+        if unknown := [column for column in wanted if column not in stored]:
+            raise InputError(f"The results have no column {unknown[0]!r}. They have: {', '.join(stored)}")
+        return pl.read_parquet(content, columns=wanted)
 
     def _read(self, name: str) -> bytes:
         location = locations.join(self.folder, name)
