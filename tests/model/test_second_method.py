@@ -57,6 +57,18 @@ EDGES = {
         *sickness(makeham(0.5), 1)[1:],
         rates=SHORT,
     ),
+    "a steep year of constant force": case(
+        policy("whole_life", 92, issue_date=date(2025, 12, 17), premium_term=0, benefit_frequency="half_yearly"),
+        BY_TABLE | {"fractional": "constant_force"},
+        second=[LAW, makeham(0.03, to_state="lapsed")],
+        rates=table([0.2] * 105 + [0.9999]),
+    ),
+    "one of two lives outlasts the first-order table": case(
+        policy("last_survivor_endowment", 70, term=20, benefit_frequency="annual", **beneficiary(92)),
+        BY_TABLE,
+        second=[makeham(0.1)],
+        rates=SHORT,
+    ),
     "aged 125": case(policy("whole_life", 120, issue_date=ISSUE), LAW),
     "beneficiary's table ends steeply": case(
         policy("death_annuity", 40, benefit_growth=0.05, **beneficiary(85)),

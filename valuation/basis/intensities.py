@@ -117,11 +117,11 @@ class Intensity:
 
     @cached_property
     def poles(self) -> Array:
-        """The ages in months just before which the force is too steep for a step, and not a simple closing year."""
+        """The ages in months that end a year in which the force is too steep for a step, other than a closing year."""
         source = self.source
         if isinstance(source, DeMoivre) and (self.factor != 1 or self.improvement):
             return np.array([self.limit])
-        if not isinstance(source, RateTable) or source.is_force or self.constant_force:
+        if not isinstance(source, RateTable) or source.is_force:
             return np.zeros(0)
         rates = self.rates_by_age * self.factor
         steep = (rates > 0.8) & (self.rates_by_age < 1) & ((rates < 1) | (self.improvement is not None))

@@ -31,6 +31,7 @@ class Basis:
         self.limits = np.array(
             [min((force.limit for move, force in forces.items() if move.source == s), default=np.inf) for s in states]
         )
+        self.move_limits = {move: force.limit for move, force in forces.items()}
         self.is_open = times[..., None] < self.limits
         self.stated_forces = self.forces.copy()
         generator = np.zeros((*times.shape, len(states), len(states)))

@@ -101,8 +101,12 @@ class _Valuation:
             return reserves[..., states.index(state)] if state in states else 0
 
         for index, state in reversed(list(enumerate(states))):
-            deaths = [(move, sum_) for move, sum_ in zip(self.moves, paid, strict=True) if move.source == state]
-            worth = sum(sum_ + of(move.target) for move, sum_ in deaths if move.basis_target == "dead")
+            deaths = (
+                sum_ + of(move.target)
+                for move, sum_ in zip(self.moves, paid, strict=True)
+                if move.source == state and first.move_limits.get(move) == first.limits[index]
+            )
+            worth = next(deaths, 0)
             reserves[..., index] = np.where(first.is_open[..., index], reserves[..., index], worth)
         paid[self.moves.index(LAPSE)] = self.contract.surrender_ratio * reserves[..., 0].clip(0)
         at_risk = [sum_ + of(move.target) - of(move.source) for move, sum_ in zip(self.moves, paid, strict=True)]
