@@ -27,6 +27,8 @@ ENVIRONMENT = {
     # again for the next.
     "MALLOC_MMAP_MAX_": "0",
     "MALLOC_TRIM_THRESHOLD_": str(512 << 20),
+    # polars fills a file's buffer on a thread of its own, which should find the memory that numpy has freed.
+    "MALLOC_ARENA_MAX": "1",
     "_RJEM_MALLOC_CONF": "dirty_decay_ms:10000",
 }
 _MOST_BY_DEFAULT = 8
