@@ -13,7 +13,7 @@ from benchmarks.books import PLAIN_TARIFF, plain_bases
 from valuation.kernels.grid import Array
 from valuation.sample.portfolio import SAMPLE_DATE
 
-BATCH = 10_000  # heavylight's best
+BATCH = 20_000  # heavylight's best
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,8 @@ def heavylight_reserves(policies: pl.DataFrame) -> Peer:
         steps = int(batch["remaining"].max()) + 1
         model = MonthlyReserve(proj_len=steps, monthly_rates=monthly, discount=(1 + interest) ** (-1 / 12), **batch)
         reserves.append(model.reserve())
+        # A model and its caches refer to each other. Left so, they pile up, and fresh memory slows the next batch.
+        vars(model).clear()
     return _compared(np.concatenate(reserves), ours, time.perf_counter() - start)
 
 
