@@ -16,7 +16,7 @@ import pipelines
 import valuation
 from benchmarks import books
 from benchmarks.measure import VALUATION, Cost, cost, run_cost
-from benchmarks.peers import Peer, heavylight_reserves, pyliferisk_reserves
+from benchmarks.peers import Peer, heavylight_priced_reserves, heavylight_reserves, pyliferisk_reserves
 from valuation.sample.bases import sample_bases
 from valuation.sample.portfolio import SAMPLE_DATE
 
@@ -66,12 +66,21 @@ class Suite:
         yield Line("  its peak memory, GB", "", run.gigabytes, most=1.5)
         return run
 
+    def _against_pricing(self, count: int) -> Line:
+        """The book has no premiums. Here heavylight works them out, as we and pyliferisk do."""
+        book, sample = self._plain(count), self._million // 2
+        turns = [(count / run_cost(book).seconds, self._peer(heavylight_priced_reserves, sample)) for _ in range(5)]
+        ours, peer = map(max, zip(*turns, strict=True))
+        measured = f"{ours:,.0f} and {peer:,.0f} a second"
+        return Line(f"Plain book, {count:,} policies ÷ heavylight pricing them too", measured, ours / peer)
+
     def plain(self) -> Iterator[Line]:
         runs = []
         for millions, rounds, least in ((1, 3, None), (2, 5, 3), (10, 2, 10)):
             book = self._plain(count := millions * self._million)
             runs.append((yield from self._race("Plain book", book, count, rounds, least)))
         one, _, ten = runs
+        yield self._against_pricing(2 * self._million)
         yield Line("Ten times the policies ÷ the time", "", ten.seconds / one.seconds, most=11)
         columns = valuation.value(books.plain_policies(10), books.plain_bases(), SAMPLE_DATE).width - 1
         script = Path(__file__).with_name("floor.py")

@@ -59,31 +59,66 @@ class MonthlyReserve(heavylight.Model):  # type: ignore[misc]
         return sum(self.net_flow(t) * self.discount**t for t in range(self.proj_len)) / self.discount**self.elapsed
 
 
-def heavylight_reserves(policies: pl.DataFrame) -> Peer:
-    """One reserve each by monthly steps. It is handed ages, durations and premiums, and only the steps are timed."""
+class MonthlyPremium(heavylight.Model):  # type: ignore[misc]
+    """Month t runs from t months after issue."""
+
+    def death_rate(self, t: int) -> Array:
+        return self.monthly_rates[self.row + t]
+
+    def survivors(self, t: int) -> Array:
+        """Discounted to issue."""
+        return self.survivors(t - 1) * (1 - self.death_rate(t - 1)) * self.discount if t else np.ones(len(self.row))
+
+    def premium(self) -> Array:
+        annuity = deaths = matured = np.zeros(len(self.row))
+        for t in range(self.proj_len):
+            paying = self.survivors(t) * (t < self.remaining)
+            annuity, deaths = annuity + paying, deaths + paying * self.death_rate(t)
+            matured = np.where(t == self.remaining, self.survivors(t), matured)
+        return 12 * (self.benefit * deaths * self.discount + self.maturity * matured) / annuity
+
+
+def heavylight_reserves(policies: pl.DataFrame, *, pricing: bool = False) -> Peer:
+    """One reserve each by monthly steps, which alone are timed.
+
+    It is handed ages and durations, and our premiums unless it is `pricing` them too.
+    """
     ours = valuation.value(policies, plain_bases(), SAMPLE_DATE, reserves_only=True)
     rates, interest = _tariff()
     yearly = np.repeat(np.concatenate([rates["M"], rates["F"]]), 12)
-    monthly = yearly / (12 - yearly * (np.arange(len(yearly)) % 12))
-    months = np.floor(12 * ours["duration"].to_numpy() + 1e-9)
-    columns = {
-        "row": np.floor(12 * ours["age"].to_numpy() + 1e-9).astype(int)
-        + (policies["sex"] == "F").to_numpy() * (len(yearly) // 2),
-        "elapsed": (12 * ours["duration"].to_numpy() - months).round(9),
-        "remaining": (12 * policies["term"].to_numpy() - months).astype(int),
+    basis = {
+        "monthly_rates": yearly / (12 - yearly * (np.arange(len(yearly)) % 12)),
+        "discount": (1 + interest) ** (-1 / 12),
+    }
+
+    def projected(kind: type[heavylight.Model], answer: str, columns: dict[str, Array]) -> Array:
+        answers = []
+        for first in range(0, len(policies), BATCH):
+            batch = {name: values[first : first + BATCH] for name, values in columns.items()}
+            model = kind(proj_len=int(batch["remaining"].max()) + 1, **basis, **batch)
+            answers.append(getattr(model, answer)())
+            # A model and its caches refer to each other. Left so, they pile up, and fresh memory slows the next batch.
+            vars(model).clear()
+        return np.concatenate(answers)
+
+    months = np.floor(12 * ours["duration"].to_numpy() + 1e-9).astype(int)
+    row = np.floor(12 * ours["age"].to_numpy() + 1e-9).astype(int)
+    row += (policies["sex"] == "F").to_numpy() * (len(yearly) // 2)
+    term, elapsed = (12 * policies["term"].to_numpy()).astype(int), (12 * ours["duration"].to_numpy() - months).round(9)
+    sums = {
         "benefit": policies["benefit"].to_numpy(),
         "maturity": (policies["benefit"] * (policies["product"] == "endowment")).to_numpy(),
-        "premium": ours["net_premium"].to_numpy(),
     }
-    start, reserves = time.perf_counter(), []
-    for first in range(0, len(policies), BATCH):
-        batch = {name: values[first : first + BATCH] for name, values in columns.items()}
-        steps = int(batch["remaining"].max()) + 1
-        model = MonthlyReserve(proj_len=steps, monthly_rates=monthly, discount=(1 + interest) ** (-1 / 12), **batch)
-        reserves.append(model.reserve())
-        # A model and its caches refer to each other. Left so, they pile up, and fresh memory slows the next batch.
-        vars(model).clear()
-    return _compared(np.concatenate(reserves), ours, time.perf_counter() - start)
+    at_issue = sums | {"row": row - months, "remaining": term}
+    now = sums | {"row": row, "remaining": term - months, "elapsed": elapsed}
+    start = time.perf_counter()
+    premium = projected(MonthlyPremium, "premium", at_issue) if pricing else ours["net_premium"].to_numpy()
+    reserves = projected(MonthlyReserve, "reserve", now | {"premium": premium})
+    return _compared(reserves, ours, time.perf_counter() - start)
+
+
+def heavylight_priced_reserves(policies: pl.DataFrame) -> Peer:
+    return heavylight_reserves(policies, pricing=True)
 
 
 def pyliferisk_reserves(policies: pl.DataFrame) -> Peer:
