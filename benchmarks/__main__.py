@@ -57,22 +57,18 @@ class Suite:
         self.largest_difference = max(self.largest_difference, peer.largest_difference)
         return peer.per_second
 
-    def _race(self, name: str, book: Path, count: int, rounds: int, least: float | None) -> Generator[Line, None, Cost]:
+    def _race(
+        self, name: str, book: Path, count: int, rounds: int, least: float | None, *, pricing: bool = False
+    ) -> Generator[Line, None, Cost]:
         """We and heavylight take turns, as a machine's speed drifts, and the best of each counts."""
-        turns = [(run_cost(book), self._peer(heavylight_reserves, self._million // 2)) for _ in range(rounds)]
+        reserves = heavylight_priced_reserves if pricing else heavylight_reserves
+        turns = [(run_cost(book), self._peer(reserves, self._million // 2)) for _ in range(rounds)]
         run, peer = min((run for run, _ in turns), key=lambda each: each.seconds), max(peer for _, peer in turns)
         measured = f"{run.seconds:.1f} s; {count / run.seconds:,.0f} and {peer:,.0f} a second"
-        yield Line(f"{name}, {count:,} policies ÷ heavylight", measured, count / run.seconds / peer, least)
+        work = f"{name}, {count:,} policies ÷ heavylight{' pricing them too' * pricing}"
+        yield Line(work, measured, count / run.seconds / peer, least)
         yield Line("  its peak memory, GB", "", run.gigabytes, most=1.5)
         return run
-
-    def _against_pricing(self, count: int) -> Line:
-        """The book has no premiums. Here heavylight works them out, as we and pyliferisk do."""
-        book, sample = self._plain(count), self._million // 2
-        turns = [(count / run_cost(book).seconds, self._peer(heavylight_priced_reserves, sample)) for _ in range(5)]
-        ours, peer = map(max, zip(*turns, strict=True))
-        measured = f"{ours:,.0f} and {peer:,.0f} a second"
-        return Line(f"Plain book, {count:,} policies ÷ heavylight pricing them too", measured, ours / peer)
 
     def plain(self) -> Iterator[Line]:
         runs = []
@@ -80,7 +76,9 @@ class Suite:
             book = self._plain(count := millions * self._million)
             runs.append((yield from self._race("Plain book", book, count, rounds, least)))
         one, _, ten = runs
-        yield self._against_pricing(2 * self._million)
+        # The book has no premiums. Here heavylight works them out, as we and pyliferisk do.
+        count = 2 * self._million
+        yield from self._race("Plain book", self._plain(count), count, 5, None, pricing=True)
         yield Line("Ten times the policies ÷ the time", "", ten.seconds / one.seconds, most=11)
         columns = valuation.value(books.plain_policies(10), books.plain_bases(), SAMPLE_DATE).width - 1
         script = Path(__file__).with_name("floor.py")
